@@ -18,7 +18,7 @@ from ..core.newton import Objective
 from ..core.types import Array, Rows
 from .links import EXP, Link
 
-# Beyond this many working units, a regressor makes the quick formulas cancel.
+# Beyond this size, a regressor or a coefficient makes the quick formulas cancel.
 _WILD = 1e3
 
 
@@ -144,8 +144,11 @@ class Odds:
             hessian = -design.square(work @ design.products)
             value = constant[rows] + np.vecdot(case_sums[rows], shifted)
             value -= np.vecdot(total, np.log(denominator, out=work))
-            if not np.isfinite(value).all():  # exp has overflowed
-                lost = np.flatnonzero(~np.isfinite(value))
+            sizes = np.abs(theta)
+            if not (sizes.max() <= _WILD and np.isfinite(value).all()):
+                # The two parts of the value have cancelled, or exp has overflowed.
+                wild = sizes.max(axis=1) > _WILD
+                lost = np.flatnonzero(wild | ~np.isfinite(value))
                 again = general(theta[lost], problems[rows][lost])
                 value[lost], gradient[lost], hessian[lost] = again
             return value, gradient, hessian
