@@ -7,6 +7,7 @@ interpolated from a few of them.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -44,12 +45,12 @@ class Grid:
     below: Array  # (n,): the last grid point at or below each subject
     fraction: Array  # (n,): how far the subject is towards the next one
 
-    @property
+    @cached_property
     def exact(self) -> bool:
         """Whether every subject's own window is used."""
         return not self.fraction.any()
 
-    @property
+    @cached_property
     def unit(self) -> float:
         """The length in which distances are measured, so that they are of order 1."""
         return float(min(self.bandwidth, self.w[-1] - self.w[0]))
@@ -71,25 +72,33 @@ class Grid:
         shares[:, 1:] += passed_on[:, :-1]
         return shares
 
-    def blocks(self, batch: int) -> Iterator[Block]:
-        """Group the windows, so that ``batch`` samples of a group fill the cache."""
+    def weights(self, u: Array, shift: Array) -> Array:
+        """The kernel weights (g, m) of rows at u (m,) in windows at ``shift`` (g,)."""
+        scale = self.unit / self.bandwidth
+        distance = u * scale - (shift * scale)[:, None]
+        weight = self.kernel.formula(np.abs(distance, out=distance))
+        weight[distance >= REACH] = 0
+        return weight
+
+    def blocks(self, batch: int, width: float = 0.5) -> Iterator[Block]:
+        """Group the windows, so that ``batch`` samples of a group fill the cache.
+
+        The points of a group are at most ``width`` bandwidths apart.
+        """
         w, points, h, unit = self.w, self.points, self.bandwidth, self.unit
-        reach = h * REACH
-        first = np.searchsorted(w, points - reach, side="left")
-        last = np.searchsorted(w, points + reach, side="right")
+        first = w.searchsorted(points - h * REACH, side="left")
+        last = w.searchsorted(points + h * REACH, side="right")
         start = 0
         while start < len(points):
-            nearby = np.searchsorted(points, points[start] + h / 2, side="right")
-            sizes = np.arange(1, nearby - start + 1) * (
-                last[start:nearby] - first[start]
-            )
-            stop = start + max(1, int(np.count_nonzero(batch * sizes <= CACHE)))
-            rows = slice(first[start], last[stop - 1])
+            stop = int(points.searchsorted(points[start] + width * h, side="right"))
+            if batch * (stop - start) * (last[stop - 1] - first[start]) > CACHE:
+                lengths = last[start:stop] - first[start]
+                sizes = batch * lengths * np.arange(1, len(lengths) + 1)
+                stop = start + max(1, int(np.count_nonzero(sizes <= CACHE)))
+            own, rows = slice(start, stop), slice(first[start], last[stop - 1])
             centre = points[(start + stop) // 2]
-            u, shift = w[rows] - centre, points[start:stop] - centre
-            distance = np.abs(u / h - shift[:, None] / h)
-            weight = np.where(distance < REACH, self.kernel.formula(distance), 0)
-            yield Block(slice(start, stop), rows, weight, u / unit, shift / unit)
+            u, shift = (w[rows] - centre) / unit, (points[own] - centre) / unit
+            yield Block(own, rows, self.weights(u, shift), u, shift)
             start = stop
 
 
@@ -99,9 +108,11 @@ def make_grid(w: Array, bandwidth: float, kernel: Kernel, size: int | str) -> Gr
     "exact" takes every distinct value, and so does a size that is no smaller than
     their number. "auto" takes 100, or ten to a bandwidth if that is more.
     """
-    values, which = np.unique(w, return_inverse=True)
+    new = np.concatenate([[True], w[1:] > w[:-1]])
+    values, which = w[new], new.cumsum() - 1
     # No window reaches across a gap wider than h, so no points are spent on one.
-    place = np.append(0, np.cumsum(np.minimum(np.diff(values) / bandwidth, 1)))
+    gaps = np.minimum((values[1:] - values[:-1]) / bandwidth, 1)
+    place = np.concatenate([[0], gaps.cumsum()])
     if isinstance(size, str):
         check_choice(size, "grid", ("auto", "exact"))
         size = len(values) if size == "exact" else max(100, ceil(10 * place[-1]))
@@ -112,10 +123,10 @@ def make_grid(w: Array, bandwidth: float, kernel: Kernel, size: int | str) -> Gr
             f"{min(size, len(values)):,} windows on {len(w):,} rows are too many: "
             f"their product may be at most {MAX_WORK:.0e}. Pass a smaller grid."
         )
-    chosen = np.arange(len(values))
-    if size < len(values):
-        nearest = np.interp(np.linspace(0, place[-1], size), place, chosen)
-        chosen = np.unique(np.rint(nearest + 1e-6).astype(np.intp))
+    if size >= len(values):
+        return Grid(w, bandwidth, kernel, values, which, np.zeros(len(w)))
+    nearest = np.interp(np.linspace(0, place[-1], size), place, np.arange(len(values)))
+    chosen = np.unique(np.rint(nearest + 1e-6).astype(np.intp))
     position = np.interp(place, place[chosen], np.arange(len(chosen)))[which]
     below = np.searchsorted(chosen, which, side="right") - 1
     return Grid(w, bandwidth, kernel, values[chosen], below, position - below)

@@ -17,7 +17,7 @@ from ..core.checks import (
     default_names,
     which_column,
 )
-from ..core.scaling import Scaling, standardize
+from ..core.scaling import Scaling
 from ..core.types import Array
 
 #: ``f_0(w) / f_1(w)`` as a number or a function of w; None if it is to be estimated.
@@ -55,11 +55,12 @@ def prepare(w: ArrayLike, z: ArrayLike, case: ArrayLike) -> Sample:
         )
     names = column_names(z) or default_names("z", x.shape[1])
     (index_name,) = column_names(w) or ("w",)
-    check_columns(np.column_stack([index, x]), (index_name, *names))
     order = np.argsort(index, kind="stable")
-    design, scaling = standardize(x[order])
+    table = np.column_stack([index, x])[order]
+    design, both = check_columns(table, (index_name, *names))
+    scaling = Scaling(both.centre[1:], both.scale[1:])
     return Sample(
-        index[order], design[:, 1:], y[order], scaling, names, index_name, sizes
+        index[order], design[:, 2:], y[order], scaling, names, index_name, sizes
     )
 
 

@@ -164,7 +164,6 @@ def selr_test(
     treatment = _check_kappa(kappa, sample)
     check_choice(calibration, "calibration", ("bootstrap", "asymptotic"))
     check_count(n_resamples, "n_resamples", minimum=0)
-    generator = np.random.default_rng(rng)
     if calibration == "asymptotic" and treatment is None:
         raise ValueError(
             "calibration='asymptotic' needs kappa known or 'profiled': with "
@@ -181,8 +180,7 @@ def selr_test(
     fitted, unbounded = hypothesis.fit(data)
     terms = method.terms(data, fitted)
     statistic = float(terms.total(points, data)[0][0])
-    chance, irregular = odds.chance(fitted[0]), terms.irregular[:, 0]
-    notes = _cautions(statistic, unbounded[0])
+    irregular, notes = terms.irregular[:, 0], _cautions(statistic, unbounded[0])
     if not np.isnan(statistic):
         notes += warn_irregular(sample, points, irregular)
 
@@ -193,10 +191,10 @@ def selr_test(
     pvalue, df, scale = np.nan, None, None
     resampled = Resampled(np.empty(0), np.empty(0, dtype=int))
     if calibration == "asymptotic":
-        scale, df = _chi_squared(method, chance)
+        scale, df = _chi_squared(method, odds.chance(fitted[0]))
         pvalue = float(chi2_pvalue(scale * statistic, df))
     elif n_resamples and not np.isnan(statistic):
-        masses = null_masses(chance, sample.sizes)
+        masses = null_masses(odds.chance(fitted[0]), sample.sizes)
         if np.isnan(masses).any():
             pvalue = 0.0
             notes += (
@@ -205,6 +203,7 @@ def selr_test(
             )
         else:
             label = "SELR test" if progress else None
+            generator = np.random.default_rng(rng)
             resampled = bootstrap(
                 recompute, masses, sample.sizes, n_resamples, generator, label
             )

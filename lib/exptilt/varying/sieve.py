@@ -5,7 +5,7 @@ its grid point. The offset is a fit under the null hypothesis, so zero is
 a good start, and the gain from there is the window's log likelihood ratio.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,8 +32,9 @@ class LocalFits(NamedTuple):
 
 def recentre(xi: Array, shift: Array) -> Array:
     """The same straight lines (g, b, k), described from ``shift`` (g,) further on."""
-    levels, slopes = np.split(xi, 2, axis=2)
-    return np.concatenate([levels + shift[:, None, None] * slopes, slopes], axis=2)
+    p, moved = xi.shape[2] // 2, xi.copy()
+    moved[:, :, :p] += shift[:, None, None] * xi[:, :, p:]
+    return moved
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Sieve:
         each = (tolerance or self.grid.tolerance) * caution(self.x) / n
         loglik, score, curvature = self.odds.terms(offset, counts)
         fits = []
-        for group in self._groups(b):
+        for group in self.groups(self.grid.blocks(b), b):
             objectives, parts = [], []
             for block in group:
                 design, rows = Design(self.regressors(block), block.weight), block.rows
@@ -109,12 +110,15 @@ class Sieve:
             )
         return LocalFits(*map(np.concatenate, zip(*fits, strict=True)))
 
-    def _groups(self, batch: int) -> Iterator[list[Block]]:
-        """The blocks of windows, in runs that fit in a bounded memory."""
+    def groups(
+        self, blocks: Iterable[Block], batch: int, span: float = np.inf
+    ) -> Iterator[list[Block]]:
+        """The blocks, in runs that fit a bounded memory and ``span`` bandwidths."""
         group: list[Block] = []
-        held = 0
-        for block in self.grid.blocks(batch):
-            if held > _MEMORY:
+        held, points, span = 0, self.grid.points, span * self.grid.bandwidth
+        for block in blocks:
+            end = points[block.points.stop - 1]
+            if group and (held > _MEMORY or end - points[group[0].points.start] > span):
                 yield group
                 group, held = [], 0
             group.append(block)

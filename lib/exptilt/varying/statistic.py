@@ -2,7 +2,7 @@
 
 It is a sum over the subjects of a local log likelihood ratio: the best local linear
 fit in the subject's window, less the null fit in the same window. The data are one
-sample, with every count equal to 1, so they and the resamples go through the same code.
+sample, with every count equal to 1, so they and the resamples have the same statistic.
 """
 
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from scipy.special import entr
 
 from ..core.types import Array
 from ..core.warnings import WindowWarning, warn
+from .dense import fit_dense, is_dense
 from .grid import Grid, make_grid
 from .links import EXP
 from .local import (
@@ -69,6 +70,8 @@ def sorted_sample(w: ArrayLike, z: ArrayLike, case: ArrayLike) -> Sample:
             "times as far from its median as a typical one, too far for the local fits "
             "to be accurate. Correct that value, or transform the column."
         )
+    if (sample.w[1:] > sample.w[:-1]).all():
+        return sample
     rows = np.lexsort((sample.case, *sample.z.T, sample.w))
     return replace(sample, z=sample.z[rows], case=sample.case[rows])
 
@@ -138,6 +141,8 @@ class Statistic:
     def _logistic(self, counts: Counts, predictor: Array) -> LocalFits:
         """The local fits under the exponential link, whatever kappa is."""
         if self.anchors is None:
+            if is_dense(self.sieve, counts):
+                return fit_dense(self.sieve, counts, predictor)
             return self.sieve.fit(counts, predictor)
         coarse = replace(self.sieve, grid=self.anchors).fit(counts, predictor)
         known, points = self.anchors.points, self.sieve.grid.points
