@@ -204,8 +204,8 @@ HALVES = np.arange(30) % 2
     [
         ({"cases": np.empty((0, 2))}, "cases has 0 row"),
         ({"cases": np.ones((5, 3))}, "same number of columns"),
-        ({"gene": "snp"}, "gene must hold names among"),
-        ({"gene": [True, False]}, "gene must hold"),
+        ({"gene": "snp"}, "gene must name one or more of"),
+        ({"gene": [True, False]}, "gene must name"),
         ({"covariates": 0}, "name a column twice"),
         ({"covariates": 1}, "one exposure column"),
         ({"strata": HALVES}, "must be a pair"),

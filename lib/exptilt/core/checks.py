@@ -5,6 +5,7 @@ copy whatever a result keeps.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -206,6 +207,21 @@ def which_column(which: int | str | None, names: Sequence[str]) -> int:
         return int(which) % len(names)
     raise ValueError(
         f"which must be one of {list(names)} or a position among them; got {which!r}."
+    )
+
+
+def which_columns(
+    chosen: Any, argument: str, names: Sequence[str], *, optional: bool = False
+) -> list[int]:
+    """The positions of distinct columns, each given by its name or its position."""
+    listed = list(chosen) if np.ndim(chosen) else [chosen]
+    with suppress(ValueError):
+        positions = [which_column(column, names) for column in listed]
+        if len(set(positions)) == len(positions) and (positions or optional):
+            return positions
+    raise ValueError(
+        f"{argument} must name one or more of {list(names)}, each once, or give their "
+        f"positions; got {chosen!r}."
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import as_samples, check_columns, default_names, which_column
+from ..core.checks import as_samples, check_columns, default_names, which_columns
 from ..core.types import Array
 
 #: A column's position or name, or several of them.
@@ -60,8 +60,8 @@ def as_subjects(
     arrays, given = as_samples(samples)
     x = np.vstack(arrays)
     labels = given or default_names("x", x.shape[1])
-    genes = _positions(gene, "gene", labels)
-    others = _positions(covariates, "covariates", labels)
+    genes = which_columns(gene, "gene", labels, optional=True)
+    others = which_columns(covariates, "covariates", labels, optional=True)
     exposures = [j for j in range(x.shape[1]) if j not in genes + others]
     if len(set(genes + others)) < len(genes + others):
         raise ValueError(
@@ -82,17 +82,6 @@ def as_subjects(
     _check_columns(x, names, "" if len(arrays) > 1 else "Among the controls: ")
     case = np.arange(len(x)) >= len(arrays[0])
     return Subjects(x, case, names, len(genes), len(exposures))
-
-
-def _positions(columns: Any, argument: str, names: Sequence[str]) -> list[int]:
-    listed = [columns] if np.ndim(columns) == 0 else list(columns)
-    try:
-        return [which_column(column, names) for column in listed]
-    except ValueError:
-        raise ValueError(
-            f"{argument} must hold names among {list(names)} or their positions; "
-            f"got {columns!r}."
-        ) from None
 
 
 def as_strata(labels: Sequence[Any], sizes: Sequence[int]) -> tuple[Array, list[Any]]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import check_count
+from ..core.checks import check_count, which_columns
 from ..core.kernels import as_kernel
 from ..core.resampling import bootstrap_pvalue
 from ..core.types import Array, Seed
@@ -20,7 +20,7 @@ from .grid import make_grid, sieve_bandwidth
 from .links import Function, Link, as_link
 from .odds import Counts
 from .restricted import Restricted, restrict
-from .sample import Sample, chosen_columns
+from .sample import Sample
 from .statistic import Terms, observed_counts, sorted_sample, warn_irregular
 
 if TYPE_CHECKING:
@@ -128,7 +128,7 @@ def effect_tests(
     """
     sample = sorted_sample(w, z, case)
     columns = list(range(len(sample.names)))
-    tested = columns if which is None else chosen_columns(which, sample.names, "which")
+    tested = columns if which is None else which_columns(which, "which", sample.names)
     h = sieve_bandwidth(sample.w, bandwidth)
     points, psi = make_grid(sample.w, h, as_kernel(kernel), grid), as_link(link)
     check_count(n_resamples, "n_resamples", minimum=0)

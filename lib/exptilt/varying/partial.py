@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import separation
-from ..core.checks import which_column
+from ..core.checks import which_column, which_columns
 from ..core.distributions import chi2_critical
 from ..core.kernels import as_kernel
 from ..core.profile import Profile
@@ -29,7 +29,7 @@ from .grid import make_grid, sieve_bandwidth
 from .links import Function, Link, as_link
 from .restricted import Restricted, restrict
 from .result import VaryingFit
-from .sample import Sample, chosen_columns
+from .sample import Sample
 from .statistic import observed_counts, sorted_sample
 
 _TOLERANCE = 1e-9
@@ -160,7 +160,7 @@ def fit_partially_linear(
     [-1.1  1.2] [0.98] [0.06]
     """
     sample = sorted_sample(w, z, case)
-    held = sorted(chosen_columns(constant, sample.names, "constant"))
+    held = sorted(which_columns(constant, "constant", sample.names))
     free = [j for j in range(len(sample.names)) if j not in held]
     estimator = Estimator(as_link(link), as_kernel(kernel), None, "mle")
     names = tuple(sample.names[j] for j in held)

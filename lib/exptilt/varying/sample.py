@@ -1,6 +1,6 @@
 """The checked sample that every varying-coefficient method works on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
@@ -15,7 +15,6 @@ from ..core.checks import (
     check_same_length,
     column_names,
     default_names,
-    which_column,
 )
 from ..core.scaling import Scaling
 from ..core.types import Array
@@ -62,23 +61,6 @@ def prepare(w: ArrayLike, z: ArrayLike, case: ArrayLike) -> Sample:
     return Sample(
         index[order], design[:, 2:], y[order], scaling, names, index_name, sizes
     )
-
-
-def chosen_columns(
-    chosen: int | str | Sequence[int | str], names: Sequence[str], argument: str
-) -> list[int]:
-    """The positions of one or more distinct columns, given by name or position."""
-    several = list(chosen) if np.ndim(chosen) else [chosen]  # type: ignore[arg-type]
-    try:
-        positions = [which_column(c, names) for c in several]  # type: ignore[arg-type]
-    except ValueError:
-        positions = []
-    if not positions or len(set(positions)) < len(positions):
-        raise ValueError(
-            f"{argument} must name one or more of {list(names)}, each once, or give "
-            f"their positions; got {chosen!r}."
-        )
-    return positions
 
 
 def check_bandwidth(bandwidth: object) -> float:
