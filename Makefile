@@ -4,6 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ENV := .venv/.installed
 SITE := _build/.built
+OLDEST := _build/oldest
 SOURCES := _config.yml _toc.yml $(shell find book lib tools -type f ! -name '*.pyc')
 
 # Chapters and tests run side by side, so each keeps to one thread.
@@ -14,7 +15,7 @@ export MKL_NUM_THREADS := 1
 unexport MPLBACKEND
 
 .PHONY: help env book test lab preview snapshots course pdf tex bench lint format \
-	test-site test-install clean
+	test-site test-install test-oldest clean
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile \
@@ -79,6 +80,14 @@ test-site: $(SITE) ## check the site and JupyterLab in a browser (needs Chromium
 
 test-install: $(ENV) ## check that pip installs a library that works on its own
 	$(BIN)/python -m pytest tests/book/install
+
+test-oldest: ## test the library with the oldest packages that pyproject.toml allows
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet --editable '.[data]' \
+		$$(sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2.*/p' pyproject.toml) \
+		pytest hypothesis statsmodels beautifulsoup4
+	$(OLDEST)/bin/python -m pytest --disable-warnings lib tests/test_moments.py \
+		tests/test_tilt.py $(addprefix tests/,core formula independence mixture plots varying)
 
 clean: ## delete everything that was built
 	rm -rf _build

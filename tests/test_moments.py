@@ -32,6 +32,7 @@ def test_agrees_with_statsmodels():
     assert_allclose(mean_interval(x[:, 0]), DescStat(x[:, 0]).ci_mean(), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside")  # from older SciPy
 def test_agrees_with_maximising_over_the_weights():
     g = skewed(9, 2)
     primal = optimize.minimize(
