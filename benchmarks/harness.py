@@ -82,15 +82,17 @@ def side_by_side(*works: Work, seconds: float = 1.0) -> list[tuple[float, Any]]:
     """Return each work's median CPU seconds a call, and its answer.
 
     After a first call to warm up, the works take turns for up to five rounds, so
-    that a busy machine slows all alike. Work slower than ``seconds`` gets one round.
+    that a busy machine slows all alike. Quick work is repeated to fill a turn as long
+    as the slowest's, up to half of ``seconds``. Very slow work gets one round.
     """
-    answers, calls, longest = [], [], 0.0
+    answers, firsts = [], []
     for work in works:
         start = time.process_time()
         answers.append(work())
-        first = max(time.process_time() - start, 1e-6)
-        calls.append(max(1, int(seconds / 10 / first)))
-        longest = max(longest, first)
+        firsts.append(max(time.process_time() - start, 1e-6))
+    longest = max(firsts)
+    turn = float(np.clip(longest, seconds / 10, seconds / 2))
+    calls = [max(1, int(turn / first)) for first in firsts]
     rounds = int(np.clip(3 * seconds / longest, 1, 5))
     times: list[list[float]] = [[] for _ in works]
     for _ in range(rounds):
