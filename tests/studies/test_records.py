@@ -51,6 +51,19 @@ def test_a_stale_record_is_noticed(recorded, change, named):
     assert named in records.staleness(replace(TOY, **change))
 
 
+def test_a_change_to_a_few_replicates_of_a_middle_cell_is_noticed(recorded):
+    def clipped(cell, rngs):
+        draws = simulate(cell, rngs)
+        if cell["n"] == 9:
+            draws["mean"][TOY.check :] = draws["mean"][TOY.check :].clip(-0.3, 0.3)
+        return draws
+
+    study = replace(TOY, cells=[{"n": 4}, {"n": 9}, {"n": 25}])
+    records.store(study, studies.run(study))
+    assert records.staleness(study) == []
+    assert records.staleness(replace(study, simulate=clipped)) == ["mean in cell 1"]
+
+
 def test_only_a_full_run_is_recorded(recorded):
     with pytest.raises(ValueError, match="replicates 10, not 50"):
         records.store(TOY, studies.run(TOY, replicates=10))

@@ -2,13 +2,15 @@
 
 A record is a study's summary, the per-replicate values that the study keeps, and a
 slice: the first few replicates of the first and last cells, with their summary.
-Recomputing the slice shows whether the code still gives the record.
+Recomputing the slice shows whether the code still gives the record. A change may touch
+only some replicates, so the record also has averages over a wider slice of every cell.
 """
 
 from __future__ import annotations
 
 import os
 from dataclasses import replace
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +21,11 @@ from exptilt.studies.backends import Block, compute
 from exptilt.studies.catalogue import find
 from exptilt.studies.checkpoints import changed_settings, changed_values, settings
 from exptilt.studies.result import StudyResult, read_result, write_result
-from exptilt.studies.study import Study, summarize_cell
+from exptilt.studies.study import Draws, Study, summarize_cell
 
 FOLDER = Path(__file__).with_name("stored")
+# The wide slice has this many times ``Study.check`` replicates, shared among the cells.
+_WIDER = 20
 
 
 def load(study: str, *, output: str | os.PathLike[str] | None = None) -> StudyResult:
@@ -76,13 +80,15 @@ def store(study: Study, result: StudyResult) -> Path:
         for draws in result._draws
     )
     path = FOLDER / f"{study.name}.json"
-    write_result(path, replace(result, _draws=kept), slice=slices)
+    averages = [_averages(draws, _width(study)) for draws in result._draws]
+    write_result(path, replace(result, _draws=kept), slice=slices, averages=averages)
     return path
 
 
 def staleness(study: Study) -> list[str]:
     """Recompute the slice of a study's record, and name all that has changed."""
-    record = files.read_json(FOLDER / f"{study.name}.json", "slice", "draws")
+    path = FOLDER / f"{study.name}.json"
+    record = files.read_json(path, "slice", "averages", "draws")
     now = settings(study)
     del now["block"]
     if changes := changed_settings(record, now):
@@ -100,7 +106,27 @@ def staleness(study: Study) -> list[str]:
         for before, after in zip(part["summary"], rows, strict=False):
             changed += changed_values(before, after)
         changes += [f"{key} in cell {part['cell']}" for key in dict.fromkeys(changed)]
-    return changes
+    for cell, saved in enumerate(record["averages"]):
+        _, draws = compute(study, Block(cell, 0, _width(study)))
+        changed = changed_values(saved, _averages(draws, _width(study)))
+        changes += [f"{key} in cell {cell}" for key in changed]
+    return list(dict.fromkeys(changes))
+
+
+def _width(study: Study) -> int:
+    """How many replicates of each cell are in the wide slice."""
+    share = ceil(_WIDER * study.check / len(study.cells))
+    return min(max(share, study.check), study.replicates)
+
+
+def _averages(draws: Draws, count: int) -> dict[str, list[float]]:
+    """Each value's mean, mean size and finite share, in the first replicates."""
+    averages = {}
+    for key, values in draws.items():
+        finite = np.isfinite(values[:count])
+        known = np.where(finite, values[:count], 0.0)
+        averages[key] = [float(x.mean()) for x in (known, np.abs(known), finite)]
+    return averages
 
 
 def _rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -58,7 +58,8 @@ class Study:
         The per-replicate values that ship in the package beside the summary.
     check : int
         Replicates of the first and last cells that are recomputed to show that a
-        shipped record or a checkpoint still agrees with the code.
+        shipped record or a checkpoint still agrees with the code. A record is also
+        checked on twenty times as many, shared among all the cells.
 
     Examples
     --------
