@@ -145,7 +145,8 @@ def _verdict(claims: Sequence[Claim]) -> str:
 
 def _item_row(claims: Sequence[Claim]) -> list[str]:
     """Show an item by its number that agrees least, so that no miss is hidden."""
-    worst = max(claims, key=lambda claim: claim.strain)
+    # Rounded, so that among exact agreements the last bits do not choose.
+    worst = max(claims, key=lambda claim: round(claim.strain, 6))
     count = Counter(claim.verdict for claim in claims)
     checked = len(claims) - count[NO_DATA]
     verdict = _marked(_verdict(claims))
