@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from exptilt import selr_test
 from exptilt.core.kernels import KERNELS
 from exptilt.varying import dense, sieve, statistic
-from exptilt.varying.climb import climb
+from exptilt.varying.climb import climb, plain_steps
 from exptilt.varying.links import EXP
 from exptilt.varying.odds import Counts, Design, Odds
 
@@ -126,3 +126,16 @@ def test_a_slope_with_no_curvature_is_not_taken_for_a_summit():
 
     top = climb(objective, np.array([[50.0]]), 1e-9)
     assert top.value == pytest.approx(np.log(1 / 4))
+
+
+def test_an_empty_window_needs_no_careful_climb():
+    def flat(theta, rows):
+        return np.zeros(1), np.zeros((1, 2)), np.zeros((1, 2, 2))
+
+    top = plain_steps(flat, np.zeros((1, 2)), 0.0, 1)
+    assert (top.value[0], top.irregular[0]) == (0, True)
+
+
+def test_a_bad_rng_is_refused_even_if_nothing_is_resampled():
+    with pytest.raises(TypeError):
+        exact(*draw(0), rng="oops")

@@ -133,8 +133,9 @@ def plain_steps(
                 going &= ~singular | (pull <= _SLACK)
             # A long step is given more time to show whether it is one of a series.
             long, error = length > _LONG_STEP, decrement * length
-            excess = np.where(long, 100 * error, error) / allowed[active]
-            done = going & ((pooled and excess.mean() <= 1) | (excess <= 1))
+            error, limit = np.where(long, 100 * error, error), allowed[active]
+            on_average = pooled and (error / limit).mean() <= 1
+            done = going & (on_average | (error <= limit))
             if np.count_nonzero(done):
                 ended = rows[done]
                 value[ended] = (height + decrement / 2)[done]

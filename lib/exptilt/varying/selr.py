@@ -164,6 +164,7 @@ def selr_test(
     treatment = _check_kappa(kappa, sample)
     check_choice(calibration, "calibration", ("bootstrap", "asymptotic"))
     check_count(n_resamples, "n_resamples", minimum=0)
+    generator = np.random.default_rng(rng)
     if calibration == "asymptotic" and treatment is None:
         raise ValueError(
             "calibration='asymptotic' needs kappa known or 'profiled': with "
@@ -203,7 +204,6 @@ def selr_test(
             )
         else:
             label = "SELR test" if progress else None
-            generator = np.random.default_rng(rng)
             resampled = bootstrap(
                 recompute, masses, sample.sizes, n_resamples, generator, label
             )
