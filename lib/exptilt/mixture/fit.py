@@ -253,8 +253,9 @@ def fit_mixture(
 def _limits(u: Array, jacobian: Array, back: Array) -> Array:
     """Where (alpha, *beta) end up if the tilt can steepen without moving any doubt."""
     doubtful = jacobian[abs(u) < _CERTAIN]
-    rank = np.linalg.matrix_rank(doubtful) if len(doubtful) else 0
-    if len(doubtful) == len(u) or rank == len(back):
+    if len(doubtful) == len(u) or (
+        len(doubtful) and np.linalg.matrix_rank(doubtful) == len(back)
+    ):
         return np.zeros(len(back))
     margins = np.r_[jacobian[u > -_CERTAIN], -jacobian[u < _CERTAIN]]
     return separation.limits(margins, back)

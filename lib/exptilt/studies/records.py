@@ -95,20 +95,20 @@ def staleness(study: Study) -> list[str]:
         return changes
     if set().union(*record["draws"]) != set(study.keep):
         changes.append("other kept values")
+    width = _width(study)
+    fresh = [compute(study, Block(i, 0, width))[1] for i in range(len(study.cells))]
     for part in record["slice"]:
-        saved = files.as_draws(part["draws"])
-        count = len(next(iter(saved.values())))
-        _, draws = compute(study, Block(part["cell"], 0, count))
+        cell, saved = part["cell"], files.as_draws(part["draws"])
+        draws = {key: values[: study.check] for key, values in fresh[cell].items()}
         changed = changed_values(saved, draws)
-        rows = summarize_cell(study, study.cells[part["cell"]], draws)
+        rows = summarize_cell(study, study.cells[cell], draws)
         if len(rows) != len(part["summary"]):
             changed.append("the number of summary rows")
         for before, after in zip(part["summary"], rows, strict=False):
             changed += changed_values(before, after)
-        changes += [f"{key} in cell {part['cell']}" for key in dict.fromkeys(changed)]
+        changes += [f"{key} in cell {cell}" for key in changed]
     for cell, saved in enumerate(record["averages"]):
-        _, draws = compute(study, Block(cell, 0, _width(study)))
-        changed = changed_values(saved, _averages(draws, _width(study)))
+        changed = changed_values(saved, _averages(fresh[cell], width))
         changes += [f"{key} in cell {cell}" for key in changed]
     return list(dict.fromkeys(changes))
 

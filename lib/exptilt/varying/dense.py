@@ -42,9 +42,14 @@ def is_dense(sieve: Sieve, counts: Counts) -> bool:
 def fit_dense(sieve: Sieve, counts: Counts, offset: Array) -> LocalFits:
     """The same as ``sieve.fit(counts, offset)``, for the exponential link."""
     grid, log_odds = sieve.grid, offset[0] + sieve.odds.log_ratio
-    runs = sieve.groups(grid.blocks(1, _BLOCK), 1, _RUN)
+    # The tolerance is for a sum, in which a window counts once for each subject at it.
+    subjects = np.bincount(grid.below)
+    each = grid.tolerance * caution(sieve.x) / len(grid.points) / subjects
     with np.errstate(all="ignore"):
-        parts = [_fit_run(sieve, run, counts.cases[0], log_odds) for run in runs]
+        parts = [
+            _fit_run(sieve, run, counts.cases[0], log_odds, each)
+            for run in sieve.groups(1, _BLOCK, _RUN)
+        ]
     fits = LocalFits(*map(np.concatenate, zip(*parts, strict=True)))
     if (left := fits.irregular[:, 0].copy()).any():
         others = replace(sieve, grid=replace(grid, points=grid.points[left]))
@@ -53,7 +58,9 @@ def fit_dense(sieve: Sieve, counts: Counts, offset: Array) -> LocalFits:
     return fits
 
 
-def _fit_run(sieve: Sieve, run: list[Block], case: Array, log_odds: Array) -> LocalFits:
+def _fit_run(
+    sieve: Sieve, run: list[Block], case: Array, log_odds: Array, tolerance: Array
+) -> LocalFits:
     """Fit a run of windows; any that plain steps do not settle is marked irregular."""
     grid, top_row = sieve.grid, run[0].rows.start
     rows = slice(top_row, run[-1].rows.stop)
@@ -80,11 +87,8 @@ def _fit_run(sieve: Sieve, run: list[Block], case: Array, log_odds: Array) -> Lo
     for j, column in enumerate(missed.T):
         start[:, j] += np.interp(shift, at, column)
 
-    # The tolerance is for a sum, in which a window counts once for each subject at it.
-    subjects = np.bincount(grid.below)[own]
-    each = grid.tolerance * caution(sieve.x) / len(grid.points) / subjects
     objective = labels.likelihood(windows)
-    top = plain_steps(objective, start, each * mass, _STEPS, pooled=True)
+    top = plain_steps(objective, start, tolerance[own] * mass, _STEPS, pooled=True)
     return LocalFits(
         recentre(top.theta[:, None], shift),
         (top.value / mass)[:, None],

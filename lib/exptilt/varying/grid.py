@@ -19,6 +19,8 @@ from .sample import check_bandwidth
 
 # Elements in one working array. A few arrays of this size fit in a processor's cache.
 CACHE = 2**16
+#: How many bandwidths apart the points of a block may be, by default.
+BLOCK_WIDTH = 0.5
 #: The most that windows x rows may be.
 MAX_WORK = 10**10
 
@@ -80,7 +82,7 @@ class Grid:
         weight[distance >= REACH] = 0
         return weight
 
-    def blocks(self, batch: int, width: float = 0.5) -> Iterator[Block]:
+    def blocks(self, batch: int, width: float = BLOCK_WIDTH) -> Iterator[Block]:
         """Group the windows, so that ``batch`` samples of a group fill the cache.
 
         The points of a group are at most ``width`` bandwidths apart.

@@ -10,7 +10,7 @@ from ..core.checks import as_floats, check_choice
 from ..core.kernels import KERNELS
 from ..core.scaling import standardize
 from ..core.types import Array
-from .climb import caution, climb
+from .climb import Summit, caution, climb
 from .links import EXP
 from .local import ON_EDGE, UNCONVERGED, maximize_binary
 from .odds import Counts, Design, Odds
@@ -44,8 +44,7 @@ class Null:
         if not q:
             return start, np.zeros(b, dtype=bool)
         if self.odds.link is EXP:
-            objective = self.odds.likelihood(Design(self.design), counts, start)
-            top = climb(objective, np.zeros((b, q)), 1e-7 * caution(self.design))
+            top = fit_whole(self.odds, self.design, counts, start)
             return start + top.theta @ self.design.T, top.irregular
 
         # Other links have an edge, which the local solver can follow. All the rows
@@ -60,6 +59,13 @@ class Null:
         predictor = fit.xi @ self.design.T
         predictor[fit.reasons == UNCONVERGED] = np.nan
         return predictor, (fit.reasons != "") & (fit.reasons != ON_EDGE)
+
+
+def fit_whole(odds: Odds, design: Array, counts: Counts, offset: Array) -> Summit:
+    """One logistic regression on all the rows, for each sample's ``offset`` (b, n)."""
+    objective = odds.likelihood(Design(design), counts, offset)
+    start = np.zeros((len(offset), design.shape[1]))
+    return climb(objective, start, 1e-7 * caution(design))
 
 
 def make_null(null: NullLike, sample: Sample, odds: Odds) -> Null:

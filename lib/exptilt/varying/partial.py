@@ -189,7 +189,7 @@ def fit_partially_linear(
     covariance = model.covariance(sample)
     ends = np.zeros(len(held))
     if irregular or np.isnan(covariance).any():
-        ends, note = _explain(sample, model, names)
+        ends, note = _explain(sample, model, covariance, names)
         notes += (note,)
 
     curves = fit_sample(rest(model.gamma), estimator, at, h)
@@ -217,7 +217,7 @@ def fit_partially_linear(
 
 
 def _explain(
-    sample: Sample, model: Restricted, names: tuple[str, ...]
+    sample: Sample, model: Restricted, covariance: Array, names: tuple[str, ...]
 ) -> tuple[Array, str]:
     """Why the constants have no ordinary estimate, and where each of them ends up."""
     design = np.hstack([model.sieve.x, model.held])
@@ -225,7 +225,7 @@ def _explain(
     ends = separation.limits(margins, np.eye(design.shape[1])[-len(names) :])
     if ends.any():
         return ends, separation.warn_separated(names, ends)
-    if np.isnan(model.covariance(sample)).any() and abs(model.gamma).max() < 10:
+    if np.isnan(covariance).any() and abs(model.gamma).max() < 10:
         raise ValueError(
             f"constant={list(names)} cannot be estimated: within windows of bandwidth "
             f"{model.sieve.grid.bandwidth:g} the varying terms can mimic it. Leave out "

@@ -17,6 +17,7 @@ from ..core.types import Array, Rows
 from .climb import Summit, caution, climb, eliminate
 from .grid import Block, Grid
 from .links import EXP, Link
+from .nulls import fit_whole
 from .odds import Counts, Design, Odds
 from .sample import Sample
 from .sieve import LocalFits, Sieve, recentre
@@ -188,8 +189,7 @@ def restrict(
     if link is EXP:
         # Constant coefficients throughout are a better start, unless they are infinite.
         design, data = np.hstack([x, held]), observed_counts(sample)
-        objective = odds.likelihood(Design(design), data, np.zeros((1, n)))
-        top = climb(objective, np.zeros((1, design.shape[1])), 1e-7 * caution(design))
+        top = fit_whole(odds, design, data, np.zeros((1, n)))
         if not top.irregular[0]:
             base, gamma = design @ top.theta[0], top.theta[0, x.shape[1] :]
     return Restricted(Sieve(grid, odds, x), held, base, gamma)

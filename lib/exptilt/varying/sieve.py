@@ -5,7 +5,7 @@ its grid point. The offset is a fit under the null hypothesis, so zero is
 a good start, and the gain from there is the window's log likelihood ratio.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.types import Array
 from .climb import caution, climb, climb_carefully, eliminate, join
-from .grid import Block, Grid
+from .grid import BLOCK_WIDTH, Block, Grid
 from .links import EXP
 from .odds import Counts, Design, Odds
 
@@ -66,7 +66,7 @@ class Sieve:
         each = (tolerance or self.grid.tolerance) * caution(self.x) / n
         loglik, score, curvature = self.odds.terms(offset, counts)
         fits = []
-        for group in self.groups(self.grid.blocks(b), b):
+        for group in self.groups(b):
             objectives, parts = [], []
             for block in group:
                 design, rows = Design(self.regressors(block), block.weight), block.rows
@@ -111,12 +111,12 @@ class Sieve:
         return LocalFits(*map(np.concatenate, zip(*fits, strict=True)))
 
     def groups(
-        self, blocks: Iterable[Block], batch: int, span: float = np.inf
+        self, batch: int, width: float = BLOCK_WIDTH, span: float = np.inf
     ) -> Iterator[list[Block]]:
-        """The blocks, in runs that fit a bounded memory and ``span`` bandwidths."""
+        """`Grid.blocks`, in runs that fit a bounded memory and ``span`` bandwidths."""
         group: list[Block] = []
         held, points, span = 0, self.grid.points, span * self.grid.bandwidth
-        for block in blocks:
+        for block in self.grid.blocks(batch, width):
             end = points[block.points.stop - 1]
             if group and (held > _MEMORY or end - points[group[0].points.start] > span):
                 yield group

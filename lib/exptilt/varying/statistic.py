@@ -2,7 +2,7 @@
 
 It is a sum over the subjects of a local log likelihood ratio: the best local linear
 fit in the subject's window, less the null fit in the same window. The data are one
-sample, with every count equal to 1, so they and the resamples have the same statistic.
+sample, with every count equal to 1, so one `Statistic` serves them and the resamples.
 """
 
 from collections.abc import Iterator
