@@ -88,7 +88,7 @@ def _theorem_4() -> list[Claim]:
     level, tilted = (study.row(slope=slope, bandwidth=0.1) for slope in (0.0, 1.5))
     # The theorem neglects the ends of the range. Their effect comes from the sums over
     # the sample, and not from the simulation.
-    ends = "The tolerance is what the ends of the range add, plus three errors."
+    ends = "Each tolerance is what the ends of the range add, plus three errors."
     return [
         _claim(
             item="Theorem 4",
@@ -99,12 +99,12 @@ def _theorem_4() -> list[Claim]:
             mcse=row[f"{key}_mcse"],
             tolerance=abs(row[f"sums_{key}"] - row[f"limit_{key}"])
             + 3 * row[f"{key}_mcse"],
-            note=remark + ends,
+            note=note,
         )
-        for row, key, moment, where, remark in (
-            (level, "mean", "mean", "kappa = 1", ""),
-            (level, "sd", "SD", "kappa = 1", "We derive the other sign in a_K. "),
-            (tilted, "mean", "mean", "kappa not 1", "We derive a mean free of kappa. "),
+        for row, key, moment, where, note in (
+            (level, "mean", "mean", "kappa = 1", ends),
+            (level, "sd", "SD", "kappa = 1", "We derive the other sign in a_K."),
+            (tilted, "mean", "mean", "kappa not 1", "We derive a mean free of kappa."),
         )
     ]
 
